@@ -63,11 +63,7 @@ impl ServiceProvider {
         &self,
         address: &str,
     ) -> Result<Option<Registration>, Failure> {
-        let repositories = &self.0.registry.repositories;
-        match Registration::domain_of(address.trim()) {
-            Some(domain) => Ok(repositories.find_by_domain(&domain).await?),
-            None => Ok(None),
-        }
+        self.0.registry.by_address(Some(address.trim())).await
     }
 
     /// Answers as the logout route does, and then sends the browser to `then`, which the caller
@@ -86,12 +82,9 @@ impl ServiceProvider {
             );
             self.0.logout_start.sign_out(&visit, proven, then).await
         };
-        (answer.await).unwrap_or_else(|failure| self.report(failure, request))
-    }
-
-    /// Logs a failure, and answers with its page.
-    pub fn report(&self, failure: Failure, request: &Parts) -> Response<Bytes> {
-        (self.0.reporter).report(failure, &request.headers, &request.extensions)
+        (answer.await).unwrap_or_else(|failure| {
+            (self.0.reporter).report(failure, &request.headers, &request.extensions)
+        })
     }
 
     /// Encrypts `value` into URL-safe text that any node can open, for the same `purpose` only.

@@ -161,7 +161,7 @@ impl ServiceProvider {
         let (decision, session) = self.0.guard.decide(asker, requirement).await;
         let extensions = &mut request.extensions;
         if let Some(session) = session {
-            extensions.insert(Principal(session.principal().clone()));
+            extensions.insert(session.user());
             extensions.insert(session);
         } else {
             extensions.remove::<Principal>();

@@ -141,7 +141,7 @@ impl Guard {
             }
             Err(failure) => return Err(failure),
         };
-        let user = (session.as_ref()).map(|session| Principal(session.principal().clone()));
+        let user = session.as_ref().map(SessionWatch::user);
         let ruling = self.judge(asker, place, claimed, user.as_ref(), requirement);
         match ruling.verdict {
             Verdict::Allow => {

@@ -23,7 +23,7 @@ pub(crate) struct Users {
 impl Users {
     pub(crate) async fn of(&self, visit: &Visit) -> Result<Option<Principal>, Failure> {
         let session = self.session(visit).await?;
-        Ok(session.map(|session| Principal(session.principal().clone())))
+        Ok(session.map(|session| session.user()))
     }
 
     /// It does not count as activity.
