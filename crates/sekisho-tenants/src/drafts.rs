@@ -3,21 +3,11 @@
 use sekisho::Registration;
 
 pub(crate) use crate::tenant::Draft;
-use crate::{
-    error::Error,
-    links::Grant,
-    service::Tenants,
-    tenant::{Document, Tenant},
-};
+use crate::{error::Error, links::Grant, service::Tenants, tenant::Tenant};
 
 const MOST_NOTE_BYTES: usize = 256 << 10;
 
 impl Tenants {
-    /// Downloads from permitted addresses only, within limits of size and time.
-    pub(crate) async fn fetch_metadata(&self, id: &str, url: &str) -> Result<Document, Error> {
-        self.directory.fetch(id, url).await
-    }
-
     /// Changes the draft, unless it could then not go live. `edit` may run more than once.
     pub(crate) async fn edit_draft(
         &self,
@@ -72,11 +62,6 @@ impl Tenants {
             .directory
             .registration(&tenant.clone().with_draft_live()))
         .await
-    }
-
-    /// The registration that is in force. Without metadata it has our side only.
-    pub(crate) async fn live_registration(&self, tenant: &Tenant) -> Result<Registration, Error> {
-        self.directory.registration(tenant).await
     }
 
     async fn change_by_link(

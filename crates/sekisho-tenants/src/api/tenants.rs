@@ -162,7 +162,7 @@ async fn document(
     if is_known && input.own.enabled == Some(false) {
         return Ok(None);
     }
-    match tenants.fetch_metadata(id, url).await {
+    match tenants.directory.fetch(id, url).await {
         Err(Error::Invalid(_) | Error::Busy) if is_known => Ok(None),
         // Only the operator is told of this setting.
         Err(Error::Invalid(mut problem)) if problem.cause.contains("are not allowed") => {

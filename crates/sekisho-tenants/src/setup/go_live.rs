@@ -77,7 +77,7 @@ async fn consequences(
     visit: &Visit,
     new: &sekisho::Registration,
 ) -> Result<Vec<&'static str>, Error> {
-    let old = match visit.tenants.live_registration(visit.tenant()).await {
+    let old = match visit.tenants.directory.registration(visit.tenant()).await {
         Ok(old) => old,
         // What is in force has expired, so there is nothing to lose.
         Err(Error::Invalid(_)) => return Ok(Vec::new()),

@@ -44,10 +44,8 @@ async fn store(visit: &Visit, form: &Form) -> Result<(), Error> {
     };
     let filled = |name| form.text(name).filter(|text| !text.is_empty());
     let document = if let Some(url) = filled("url") {
-        visit
-            .tenants
-            .fetch_metadata(&visit.tenant().id, url)
-            .await?
+        let directory = &visit.tenants.directory;
+        directory.fetch(&visit.tenant().id, url).await?
     } else if let Some(file) = form.bytes("file").filter(|file| !file.is_empty()) {
         given(without_preamble(file))
     } else if let Some(text) = filled("xml") {

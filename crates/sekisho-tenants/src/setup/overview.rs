@@ -18,7 +18,7 @@ pub(super) async fn show(visit: &Visit) -> Answer {
     let tenant = visit.tenant();
     let mut warning = None;
     if visit.is_live() {
-        warning = match visit.tenants.live_registration(tenant).await {
+        warning = match visit.tenants.directory.registration(tenant).await {
             Ok(live) => metadata::expiry(live.idp()),
             Err(crate::Error::Invalid(problem)) => {
                 Some(format!("Nobody can sign in: {}.", problem.cause))

@@ -119,7 +119,7 @@ impl Visit {
     pub(super) async fn our_side(&self) -> Result<Registration, Error> {
         let mut tenant = self.tenant().clone().with_draft_live();
         tenant.metadata = None;
-        self.tenants.live_registration(&tenant).await
+        self.tenants.directory.registration(&tenant).await
     }
 
     pub(super) async fn edit(
