@@ -82,11 +82,12 @@ impl Admission {
                 }
             };
             let services = reloads.borrow().clone();
-            tokio::select! { () = ended => break,
-                        () = self.revoked(&services) => break,
-            () = disowned(session.as_ref(), &services) => break,
-                            Ok(()) = reloads.changed() => {}
-                        }
+            tokio::select! {
+                () = ended => break,
+                () = self.revoked(&services) => break,
+                () = disowned(session.as_ref(), &services) => break,
+                Ok(()) = reloads.changed() => {}
+            }
             let services = reloads.borrow_and_update().clone();
             if !self.is_admitted_again(&services).await {
                 break;
