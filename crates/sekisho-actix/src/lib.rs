@@ -28,5 +28,5 @@ pub use middleware::{Saml, SamlMiddleware};
 
 /// Compiles the manual's Rust examples.
 #[cfg(doctest)]
-#[doc = include_str!("../../../docs/actix-web.md")]
+#[doc = include_str!("../../../docs/guides/actix-web.md")]
 struct Manual;

@@ -33,5 +33,5 @@ use self::{
 
 /// Compiles the manual's Rust example.
 #[cfg(doctest)]
-#[doc = include_str!("../../../docs/tenants.md")]
+#[doc = include_str!("../../../docs/guides/tenants.md")]
 struct Manual;

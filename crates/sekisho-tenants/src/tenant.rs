@@ -1,5 +1,5 @@
 //! A tenant, as the database keeps it. A field may be added with a default, and never renamed or
-//! removed (docs/stored-formats.md).
+//! removed (docs/reference/stored-formats.md).
 
 use std::{fmt, time::Duration};
 

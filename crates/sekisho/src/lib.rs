@@ -78,18 +78,18 @@ pub use web::{
 /// Compiles the manual's Rust examples.
 #[cfg(all(doctest, feature = "axum"))]
 mod manual {
-    #[doc = include_str!("../../../docs/library.md")]
+    #[doc = include_str!("../../../docs/getting-started/library.md")]
     struct Library;
     #[doc = include_str!("../../../README.md")]
     struct Readme;
-    #[doc = include_str!("../../../docs/extending.md")]
+    #[doc = include_str!("../../../docs/guides/extending.md")]
     struct Extending;
-    #[doc = include_str!("../../../docs/testing.md")]
+    #[doc = include_str!("../../../docs/guides/testing.md")]
     struct Testing;
-    #[doc = include_str!("../../../docs/federations.md")]
+    #[doc = include_str!("../../../docs/guides/federations.md")]
     struct Federations;
-    #[doc = include_str!("../../../docs/stores.md")]
+    #[doc = include_str!("../../../docs/guides/stores.md")]
     struct Stores;
-    #[doc = include_str!("../../../docs/pages.md")]
+    #[doc = include_str!("../../../docs/guides/pages.md")]
     struct Pages;
 }

@@ -262,7 +262,7 @@ mod tests {
             };
             keys.extend(inner.iter().map(|inner| format!("{key}.{inner}")));
         }
-        let (_, table) = include_str!("../../../../docs/gateway.md")
+        let (_, table) = include_str!("../../../../docs/guides/gateway.md")
             .split_once("## Settings")
             .unwrap();
         let listed = table

@@ -102,7 +102,7 @@ mod tests {
 
     #[test]
     fn the_manual_names_each_key_of_an_entry() {
-        let manual = include_str!("../../../../docs/gateway.md");
+        let manual = include_str!("../../../../docs/guides/gateway.md");
         let (_, rest) = manual.split_once("## Many applications").unwrap();
         let (section, _) = rest.split_once("\n## ").unwrap();
         for &key in fields_of::<UpstreamSettings>() {

@@ -1,5 +1,5 @@
 //! Our records. They lie among the sessions, so every store can hold them, under keys to which no
-//! cookie and no user's name leads. This is a stored format (docs/stored-formats.md).
+//! cookie and no user's name leads. This is a stored format (docs/reference/stored-formats.md).
 
 use std::{sync::Arc, time::Duration};
 

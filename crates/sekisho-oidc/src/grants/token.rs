@@ -1,4 +1,4 @@
-//! Codes and tokens as clients hold them. This is a stored format (docs/stored-formats.md).
+//! Codes and tokens as clients hold them. This is a stored format (docs/reference/stored-formats.md).
 //!
 //! Each is sealed for its kind, so that junk costs the store nothing. The sealing key is in the
 //! store, so each also holds a secret of which the store has only a hash.

@@ -113,7 +113,7 @@ fn what_is_only_unwise_gives_a_warning_without_the_secret() {
 
 #[test]
 fn the_manuals_first_example_is_short_and_loads() {
-    let manual = include_str!("../../../../docs/oidc.md");
+    let manual = include_str!("../../../../docs/guides/oidc.md");
     let example = manual
         .split("```")
         .nth(1)

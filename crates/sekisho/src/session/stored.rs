@@ -1,5 +1,5 @@
 //! What goes into a store: keys, session records and the sealing key. All of it is a stored
-//! format (docs/stored-formats.md), so a change here needs a new version.
+//! format (docs/reference/stored-formats.md), so a change here needs a new version.
 
 use jiff::Timestamp;
 use sekisho_core::secret::{SealingKey, digest, random_token};

@@ -113,7 +113,7 @@ const REQUIREMENTS: [(&str, u32); 10] = [
 #[test]
 fn each_requirement_has_a_row_that_names_existing_tests() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
-    let page = fs::read_to_string(root.join("docs/profiles.md")).unwrap();
+    let page = fs::read_to_string(root.join("docs/reference/profiles.md")).unwrap();
     let rows: Vec<Vec<&str>> = (page.lines())
         .filter(|line| line.starts_with("| IIP-") || line.starts_with("| SDP-"))
         .map(|line| line.trim_matches('|').split('|').map(str::trim).collect())

@@ -7,7 +7,7 @@ use sekisho::{Certificate, Config, RolloverStep};
 
 use crate::Failure;
 
-const BY_HAND: &str = "or edit the lists of credentials, as docs/key-rollover.md shows";
+const BY_HAND: &str = "or edit the lists of credentials, as docs/guides/key-rollover.md shows";
 
 #[derive(Default)]
 pub(super) struct Key {

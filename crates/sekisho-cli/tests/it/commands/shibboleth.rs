@@ -1,4 +1,4 @@
-//! The examples of docs/shibboleth.md, as they stand there.
+//! The examples of docs/guides/shibboleth.md, as they stand there.
 
 use std::fs;
 
@@ -15,7 +15,7 @@ const SITE: &str = "https://sp.example.org";
 
 /// Shibboleth with one IdP, Shibboleth in a federation, and mellon.
 fn examples() -> [String; 3] {
-    let page = fs::read_to_string(in_repository("docs/shibboleth.md")).unwrap();
+    let page = fs::read_to_string(in_repository("docs/guides/shibboleth.md")).unwrap();
     let blocks = page.split("```yaml\n").skip(1);
     let blocks = blocks.map(|rest| rest.split("```").next().unwrap().to_owned());
     Vec::from_iter(blocks).try_into().unwrap()

@@ -11,7 +11,7 @@ use super::operations::{METRICS, announced_port, run};
 use crate::support::{IDP, in_repository, is_listening};
 
 fn manual_block(language: &str, after: &str) -> String {
-    let manual = std::fs::read_to_string(in_repository("docs/operations.md")).unwrap();
+    let manual = std::fs::read_to_string(in_repository("docs/guides/operations.md")).unwrap();
     let (_, section) = manual.split_once(after).unwrap();
     let (_, block) = section.split_once(&format!("```{language}\n")).unwrap();
     block.split_once("```").unwrap().0.to_owned()

@@ -302,7 +302,8 @@ async fn metrics_have_a_listener_of_their_own() {
     );
 
     let manual =
-        std::fs::read_to_string(crate::support::in_repository("docs/operations.md")).unwrap();
+        std::fs::read_to_string(crate::support::in_repository("docs/guides/operations.md"))
+            .unwrap();
     for name in answer
         .body()
         .lines()

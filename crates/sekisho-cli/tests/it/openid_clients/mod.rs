@@ -1,4 +1,4 @@
-//! Other people's OpenID clients, set up as docs/oidc-clients.md says, with SimpleSAMLphp behind us.
+//! Other people's OpenID clients, set up as docs/guides/oidc-clients.md says, with SimpleSAMLphp behind us.
 
 mod apache;
 mod demo;
@@ -14,7 +14,7 @@ const LOGIN_FORM: &str = "Enter your username and password";
 
 /// The first block of code in that language under a heading of the manual.
 fn snippet(heading: &str, language: &str) -> String {
-    let manual = fs::read_to_string(in_repository("docs/oidc-clients.md")).unwrap();
+    let manual = fs::read_to_string(in_repository("docs/guides/oidc-clients.md")).unwrap();
     let (_, section) = manual.split_once(&format!("## {heading}\n")).unwrap();
     let (_, rest) = section.split_once(&format!("```{language}\n")).unwrap();
     rest.split_once("```").unwrap().0.to_owned()

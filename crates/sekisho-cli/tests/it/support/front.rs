@@ -157,7 +157,7 @@ fn daemon(name: &str) -> Command {
 
 /// A block of code under one of the manual's headings.
 fn snippet(heading: &str, position: usize) -> String {
-    let manual = fs::read_to_string(in_repository("docs/forward-auth.md")).unwrap();
+    let manual = fs::read_to_string(in_repository("docs/guides/forward-auth.md")).unwrap();
     let (_, section) = manual.split_once(&format!("## {heading}\n")).unwrap();
     let block = section.split("```").nth(2 * position + 1).unwrap();
     block.split_once('\n').unwrap().1.to_owned()

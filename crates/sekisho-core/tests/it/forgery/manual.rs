@@ -5,7 +5,7 @@ use std::{fs, path::Path};
 #[test]
 fn the_tests_that_the_security_page_names_exist() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
-    let page = fs::read_to_string(root.join("docs/security.md")).unwrap();
+    let page = fs::read_to_string(root.join("docs/project/security.md")).unwrap();
     let sources = sources(&root.join("crates"));
     let is_test_name = |code: &&str| {
         code.matches('_').count() > 1

@@ -6,7 +6,10 @@ use super::Site;
 
 #[test]
 fn the_reference_is_complete() {
-    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/configuration.md");
+    let path = concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/../../docs/reference/configuration.md"
+    );
     let page = std::fs::read_to_string(path).unwrap();
     let (_, reference) = page.split_once("\n## Service\n").unwrap();
     let documented: BTreeSet<_> = (reference.lines())
