@@ -95,6 +95,11 @@ impl Plan {
         if let Some(oidc) = &self.oidc {
             let clients: Vec<_> = oidc.client_ids().collect();
             rows.push(("OpenID clients", clients.join(", ")));
+            let open = Vec::from_iter(oidc.open_client_ids()).join(", ");
+            if self.admin.is_some() && !open.is_empty() {
+                let remedy = "limit an internal one by `registrations`";
+                rows.push(("Open to all tenants", format!("{open} ({remedy})")));
+            }
         }
         rows.extend((self.admin.iter()).map(|admin| ("Admin API", admin.listen().to_owned())));
         rows

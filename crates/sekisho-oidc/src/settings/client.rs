@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use sekisho::{BaseUrl, ConfigError, Principal};
+use sekisho::{BaseUrl, Config, ConfigError, Principal};
 use sekisho_config::{ByName, Given, Located, Period, Verbatim};
 use serde::Deserialize;
 use url::Url;
@@ -196,6 +196,19 @@ impl Client {
 }
 
 impl ClientSection {
+    pub(super) fn unknown_registrations(&self, config: &Config) -> Vec<String> {
+        let Some(named) = &self.registrations.0 else {
+            return Vec::new();
+        };
+        let unknown = (named.value.iter()).filter(|id| !config.may_have_registration(id));
+        let warning = |id| {
+            named.refused(format!(
+                "no registration here has the id `{id}`, so the client admits nobody by it; check the spelling"
+            ))
+        };
+        unknown.map(|id| warning(id).to_string()).collect()
+    }
+
     fn mappings(&self) -> Result<BTreeMap<String, Mapping>, ConfigError> {
         let mut all = BTreeMap::new();
         for (listed, is_list) in [(&self.claims, false), (&self.list_claims, true)] {

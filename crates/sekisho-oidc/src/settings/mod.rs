@@ -82,6 +82,7 @@ impl OidcSettings {
         let (mut clients, mut warnings) = (BTreeMap::new(), Vec::new());
         for (id, client) in &listed.value {
             let is_client = |id: &str| listed.value.contains_key(id);
+            warnings.extend(client.value.unknown_registrations(config));
             let client = Client::read(id, client, base, is_client, &mut warnings)?;
             clients.insert(id.clone(), client);
         }
@@ -99,6 +100,13 @@ impl OidcSettings {
     /// The clients' ids.
     pub fn client_ids(&self) -> impl Iterator<Item = &str> {
         self.0.clients.keys().map(String::as_str)
+    }
+
+    /// The ids of the clients that set no `registrations`, and so admit every IdP's users.
+    #[doc(hidden)]
+    pub fn open_client_ids(&self) -> impl Iterator<Item = &str> {
+        let open = (self.0.clients.values()).filter(|client| client.registrations.is_empty());
+        open.map(|client| client.id.as_str())
     }
 
     /// What is allowed and probably a mistake. [`start`](Self::start) logs these.

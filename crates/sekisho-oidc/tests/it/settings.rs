@@ -100,6 +100,18 @@ fn each_mistake_is_named_with_its_place() {
 }
 
 #[test]
+fn a_mistyped_registration_gives_a_warning_unless_a_tenant_could_have_that_id() {
+    let mistyped = "oidc.clients.wiki.registrations: [corp, crop]";
+    let settings = read(&[mistyped]).unwrap().unwrap();
+    let [warning] = settings.warnings() else {
+        panic!("{settings:?} has {:?}", settings.warnings());
+    };
+    assert!(warning.contains("sekisho.yml:") && warning.contains("the id `crop`"));
+    let with_tenants = read(&[mistyped, "admin.listen: 127.0.0.1:0"]);
+    assert_eq!(with_tenants.unwrap().unwrap().warnings(), [""; 0]);
+}
+
+#[test]
 fn what_is_only_unwise_gives_a_warning_without_the_secret() {
     assert_eq!(read(&[]).unwrap().unwrap().warnings(), [""; 0]);
     let settings = read(&[

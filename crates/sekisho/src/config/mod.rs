@@ -264,6 +264,7 @@ impl Config {
     ///
     /// # Errors
     /// As for `gateway`.
+    #[doc(hidden)]
     pub fn upstreams<T: DeserializeOwned>(&self) -> Result<Vec<T>, ConfigError> {
         self.file.section("upstreams")
     }
@@ -272,6 +273,7 @@ impl Config {
     ///
     /// # Errors
     /// As for `gateway`.
+    #[doc(hidden)]
     pub fn oidc<T: DeserializeOwned>(&self) -> Result<Option<T>, ConfigError> {
         self.file.section("oidc")
     }
@@ -280,11 +282,13 @@ impl Config {
     ///
     /// # Errors
     /// As for `gateway`.
+    #[doc(hidden)]
     pub fn admin<T: DeserializeOwned>(&self) -> Result<Option<T>, ConfigError> {
         self.file.section("admin")
     }
 
     /// For a `host` of the file, the name that [`ServiceProvider::host_of`] gives it, and its URL.
+    #[doc(hidden)]
     pub fn host_named(&self, entry: &str) -> Option<(&str, &BaseUrl)> {
         self.service.hosts.named(entry)
     }
@@ -316,6 +320,12 @@ impl Config {
             Kind::Fixed | Kind::Followed(..) | Kind::Waiting(None, _)
         );
         (is_one && !self.service.has_admin).then(|| only.known.id())
+    }
+
+    /// Whether the file has this registration, or a federation or tenants that could bring it.
+    #[doc(hidden)]
+    pub fn may_have_registration(&self, id: &str) -> bool {
+        self.service.has_admin || self.providers.iter().any(|provider| provider.may_have(id))
     }
 
     /// The path that a `*-location` setting means, with `classpath:` and `file:` resolved.

@@ -195,7 +195,14 @@ fn check_reads_the_clients_and_keeps_their_secrets() {
     };
     let config = with_clients(&gateway, "");
     let outcome = check(config.clone()).expect(0, &["OpenID clients plain, tool"]);
-    assert!(!outcome.out.contains(SECRET));
+    assert!(!outcome.out.contains(SECRET) && !outcome.out.contains("tenants"));
+    let with_tenants = (config.replacen(
+        "sekisho:\n",
+        &format!("sekisho:\n  admin.token: {}\n", "t".repeat(32)),
+        1,
+    ))
+    .replacen("plain: {", "plain: { registrations: [idp],", 1);
+    check(with_tenants).expect(0, &["Open to all tenants tool (limit"]);
     check(config.replace("https://client.test/back", "back")).expect(2, &["redirect-uris"]);
     check(with_clients(&gateway, "forward-auth-path: /oidc")).expect(2, &["hide the route /oidc/"]);
     let jwt = "jwt: { certificate-location: sp.crt, private-key-location: sp.key, jwks-path: /oidc/jwks }";
