@@ -2,7 +2,7 @@
 //!
 //! Each part of Sekisho describes its section as structs with kebab-case fields, and so gets the
 //! same relaxed names, placeholders and errors as every other part. Applications use
-//! `sekisho::Config`.
+//! `sekisho::Config`: this crate has no stable API of its own.
 //!
 //! ```no_run
 //! use sekisho_config::{ConfigFile, Located, Period};

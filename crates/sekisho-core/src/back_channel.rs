@@ -8,6 +8,7 @@ const TIMEOUT: Duration = Duration::from_secs(10);
 
 /// A registration's settings for calls to its IdP.
 #[derive(Clone, Debug)]
+#[doc(hidden)]
 pub struct BackChannel {
     pub(crate) timeout: Duration,
     pub(crate) client_certificate: Option<(PrivateKey, Vec<Certificate>)>,
@@ -46,6 +47,7 @@ impl BackChannel {
 /// It can only be narrowed.
 #[derive(Clone, Default)]
 #[must_use]
+#[doc(hidden)]
 pub struct Reach {
     rules: Vec<Arc<dyn Fn(IpAddr) -> bool + Send + Sync>>,
     is_https_only: bool,

@@ -74,6 +74,7 @@ impl PrivateKey {
 
     /// Whether it is RSA under 2,048 bits. Such a key signs, but should be replaced, and decrypts
     /// only under `allow_legacy_algorithms`.
+    #[doc(hidden)]
     pub fn is_weak(&self) -> bool {
         self.0.kind().is_legacy()
     }

@@ -5,6 +5,7 @@ use crate::Principal;
 impl Principal {
     /// What is known of the user besides the name and the attributes, as labels and values for
     /// people. The labels may change between releases.
+    #[doc(hidden)]
     pub fn facts(&self) -> Vec<(&'static str, String)> {
         let mut facts = Vec::new();
         let mut add = |label, value: &str| facts.push((label, value.to_owned()));

@@ -77,6 +77,7 @@ impl Locations {
     }
 
     /// Whether `url` is the ACS, but for a default port and the case of scheme and host.
+    #[doc(hidden)]
     pub fn is_acs(&self, url: &str) -> bool {
         is_same_url(&self.acs, url)
     }

@@ -49,12 +49,13 @@ impl NameId {
     }
 
     /// The identifier exactly as sent, which is how it goes back to the IdP.
-    pub fn as_sent(&self) -> &str {
+    pub(crate) fn as_sent(&self) -> &str {
         self.as_sent.as_deref().unwrap_or(&self.value)
     }
 
     /// Each [`value`](Self::value) that this identifier can have had at login, when indentation may
     /// have been kept or not. There are one or two.
+    #[doc(hidden)]
     pub fn spellings(&self) -> impl Iterator<Item = &str> {
         let (sent, bare) = (self.as_sent(), unindented(self.as_sent()));
         [bare].into_iter().chain((sent != bare).then_some(sent))

@@ -1,4 +1,6 @@
 //! `sekisho demo`: a protected page and a test IdP on loopback, with everything in memory.
+//!
+//! This crate is a part of the binary and has no stable API of its own.
 
 #![forbid(unsafe_code)]
 

@@ -1,4 +1,5 @@
 //! The gateway behind `sekisho serve`: SAML sign-in in front of any application.
+//! This crate is a part of the binary and has no stable API of its own.
 //!
 //! A request travels from `listener` to `site`, which has the library judge it, and from there
 //! through `proxy` with the headers of `identity` and `forwarded`, for as long as its `admission`
@@ -52,6 +53,7 @@ pub fn check(config: &sekisho::Config) -> Result<(), Error> {
 ///
 /// # Errors
 /// As for `check`.
+#[doc(hidden)]
 pub fn describe(config: &sekisho::Config) -> Result<Vec<(&'static str, String)>, Error> {
     let checked = site::Plan::new(config).and_then(|plan| plan.check().map(|()| plan.describe()));
     checked.map_err(|error| Error(error.into()))

@@ -14,6 +14,7 @@ use crate::secret;
 
 /// A key that signs JWTs: with RS256 if it is RSA, and else with the algorithm of its curve.
 #[derive(Clone)]
+#[doc(hidden)]
 pub struct JwtKey {
     credential: Credential,
     algorithm: SignatureAlgorithm,
@@ -23,6 +24,7 @@ pub struct JwtKey {
 /// A key that cannot sign JWTs, or a failure to sign.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub enum JwtError {
     /// The key is of another kind than JWTs know.
     #[error("JWTs cannot be signed with this kind of key; use RSA or P-256")]

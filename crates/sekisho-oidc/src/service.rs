@@ -79,6 +79,7 @@ impl OidcSettings {
     }
 
     /// The paths that it serves, without the base URL's prefix.
+    #[doc(hidden)]
     pub fn route_paths(&self) -> Vec<String> {
         Route::paths(&self.0)
     }
@@ -103,6 +104,7 @@ impl Oidc {
 
     /// Whether the request has what looks like one of our access tokens. Any other bearer token is
     /// the application's own business.
+    #[doc(hidden)]
     pub fn has_access_token(headers: &HeaderMap) -> bool {
         headers.get_all(AUTHORIZATION).iter().any(|header| {
             let split = header.as_bytes().split_at_checked("Bearer ".len());
@@ -114,7 +116,7 @@ impl Oidc {
     }
 
     /// The session that a request's access token stands for, in place of a cookie. It counts as
-    /// activity. `None` unless it [has one](Self::has_access_token).
+    /// activity. `None` if it has none of ours.
     ///
     /// # Errors
     /// The response to send, when the token has ended, its client lacks `api-access`, or the store is down.
@@ -132,6 +134,7 @@ impl Oidc {
 
     /// For a stream that an access token opened: its session, unless the token was revoked or shut
     /// out since, or the store is down. The token may have expired, and this is no activity.
+    #[doc(hidden)]
     pub async fn stream_session(&self, headers: &HeaderMap) -> Option<SessionWatch> {
         endpoints::stream_session(&self.0, headers).await.ok()
     }

@@ -102,6 +102,7 @@ impl AdminSettings {
     }
 
     /// The token for a client of the admin API to send.
+    #[doc(hidden)]
     pub fn first_token(&self) -> &str {
         self.tokens.first().map_or("", String::as_str)
     }

@@ -58,6 +58,7 @@ impl Tenants {
     ///
     /// # Errors
     /// When a setting is wrong or needs a restart. The earlier settings then stay.
+    #[doc(hidden)]
     pub async fn reconfigure(&self, settings: AdminSettings) -> Result<(), TenantsError> {
         settings.check()?;
         let earlier = self.settings.load_full();

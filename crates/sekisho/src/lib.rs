@@ -58,21 +58,20 @@ pub use repository::{
     CachingRepository, InMemoryRepository, RegistrationRepository, RepositoryError,
 };
 pub use sekisho_core::{
-    Artifact, ArtifactResolve, Attribute, AttributeValue, AuthnRequest, BackChannel, BaseUrl,
-    BaseUrlError, Binding, Certificate, Contact, ContactType, Credential, CredentialError,
-    Endpoint, Error, ErrorCode, ExternalKey, IdentityProvider, IncomingMessage, Limits, Locations,
-    Login, LogoutRequest, LogoutResponse, LogoutStatus, MessageKind, Metadata, MetadataError,
-    MetadataReader, MetadataWarning, NameId, OwnMetadata, PrivateKey, Profile, Reach, Registration,
+    Artifact, ArtifactResolve, Attribute, AttributeValue, AuthnRequest, BaseUrl, BaseUrlError,
+    Binding, Certificate, Contact, ContactType, Credential, CredentialError, Endpoint, Error,
+    ErrorCode, ExternalKey, IdentityProvider, IncomingMessage, Limits, Locations, Login,
+    LogoutRequest, LogoutResponse, LogoutStatus, MessageKind, Metadata, MetadataError,
+    MetadataReader, MetadataWarning, NameId, OwnMetadata, PrivateKey, Profile, Registration,
     RegistrationBuilder, RegistrationError, ResponseCheck, RsaPadding, Scope, SentRequest,
     ServedPath, SignatureAlgorithm, Step, SubjectIdRequirement, Timestamp, UnverifiedHeader,
     XmlElement,
 };
 pub use session::{EndCause, SessionEnd, SessionInfo, SessionLimits, SessionWatch};
 pub use setup_error::SetupError;
-pub use web::LoginOutcome;
 pub use web::{
-    About, Choice, Decision, Failure, LoginPage, Lookup, Page, Purpose, Routes, SignedIn,
-    TestLogin, is_own_cookie,
+    About, Choice, Decision, Failure, LoginOutcome, LoginPage, Lookup, Page, Purpose, Routes,
+    SignedIn, TestLogin, is_own_cookie,
 };
 
 /// Compiles the manual's Rust examples.

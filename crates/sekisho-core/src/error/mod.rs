@@ -82,6 +82,7 @@ impl Error {
     }
 
     /// Whether an assertion's conditions or its bearer confirmation have run out.
+    #[doc(hidden)]
     pub fn is_expired(&self) -> bool {
         matches!(
             *self.reason,
@@ -99,6 +100,7 @@ impl Error {
 
     /// Whether a response was refused after a signature of its IdP had verified, which a stranger
     /// cannot bring about without a genuine message. Never show it to the browser.
+    #[doc(hidden)]
     pub fn follows_signature(&self) -> bool {
         self.follows_signature
     }

@@ -87,6 +87,7 @@ impl OwnMetadata {
 
     /// Describes the service to people. A `UIInfo` or an `Organization` that is added as XML takes
     /// the place of the one from here.
+    #[doc(hidden)]
     pub fn presentation(&mut self, presentation: Presentation) -> &mut Self {
         self.additions.presentation = presentation;
         self

@@ -204,6 +204,7 @@ impl Metadata {
 
     /// Limits where we connect to when this document names the place, as for resolving artifacts.
     #[must_use]
+    #[doc(hidden)]
     pub fn within(mut self, reach: &crate::Reach) -> Self {
         for idp in &mut self.identity_providers {
             std::sync::Arc::make_mut(&mut idp.0).reach.narrow(reach);

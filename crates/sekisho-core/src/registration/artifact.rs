@@ -36,6 +36,7 @@ impl RegistrationBuilder {
 
 impl Registration {
     /// How artifacts are resolved, within the reach of both the settings and the metadata's source.
+    #[doc(hidden)]
     pub fn back_channel(&self) -> BackChannel {
         let mut channel = self.settings().back_channel.clone();
         channel.reach.narrow(&self.idp().0.reach);

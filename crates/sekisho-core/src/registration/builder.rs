@@ -348,6 +348,7 @@ impl RegistrationBuilder {
     }
 
     /// The clock skew so far.
+    #[doc(hidden)]
     pub fn get_clock_skew(&self) -> Duration {
         self.settings.clock_skew
     }

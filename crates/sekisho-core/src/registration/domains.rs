@@ -33,13 +33,14 @@ impl RegistrationBuilder {
 
     /// A number to raise so that the registration no longer
     /// [stands behind](Registration::stands_behind) those who signed in before. Default: 0.
+    #[doc(hidden)]
     pub fn epoch(self, epoch: u64) -> Self {
         self.set(|settings| settings.epoch = epoch)
     }
 }
 
 impl Registration {
-    /// The e-mail domains that the IdP speaks for, in [canonical](Self::canonical_domain) form.
+    /// The e-mail domains of the IdP's users, in lower case and punycode.
     /// `None` when addresses are not checked.
     pub fn domains(&self) -> Option<&[String]> {
         self.settings().domains.as_deref()
@@ -47,6 +48,7 @@ impl Registration {
 
     /// Whether `address` is one bare address inside the [`domains`](Self::domains). False when
     /// those are not set.
+    #[doc(hidden)]
     pub fn speaks_for(&self, address: &str) -> bool {
         self.domains().is_some_and(|domains| {
             address::domain_of(address).is_some_and(|domain| domains.contains(&domain))
@@ -55,12 +57,14 @@ impl Registration {
 
     /// A domain in lower case and punycode, without a leading `@` or a trailing dot. `None` for
     /// what is no domain, such as a URL, a wildcard or an IP address.
+    #[doc(hidden)]
     pub fn canonical_domain(domain: &str) -> Option<String> {
         address::canonical_domain(domain)
     }
 
     /// The [canonical](Self::canonical_domain) domain of one bare address. `None` for a list, a
     /// display name, quoting, a second `@` or a trailing dot.
+    #[doc(hidden)]
     pub fn domain_of(address: &str) -> Option<String> {
         address::domain_of(address)
     }
@@ -77,6 +81,7 @@ impl Registration {
 
     /// Whether `user` signed in through this very registration: with the same id, IdP, incarnation
     /// and [epoch](RegistrationBuilder::epoch).
+    #[doc(hidden)]
     pub fn stands_behind(&self, user: &Principal) -> bool {
         user.registration_id() == self.id()
             && user.issuer() == self.idp().entity_id()

@@ -45,6 +45,7 @@ impl Registration {
 
     /// The profile's requirements that these settings break, each with its id and its remedy.
     /// None without a profile.
+    #[doc(hidden)]
     pub fn profile_gaps(&self, locations: &Locations) -> Vec<&'static str> {
         let settings = self.settings();
         if settings.profile.is_none() {

@@ -20,11 +20,13 @@ use super::{
 /// # Ok::<(), sekisho::PatternError>(())
 /// ```
 #[derive(Clone, Debug)]
+#[doc(hidden)]
 pub struct PathPattern(Pattern);
 
 /// A path that servers read in ways which match different patterns.
 #[derive(Clone, Copy, Debug, thiserror::Error)]
 #[error(transparent)]
+#[doc(hidden)]
 pub struct AmbiguousPath(BadPath);
 
 impl PathPattern {

@@ -150,6 +150,7 @@ impl Rule {
     }
 
     /// The hosts that the rule is limited to; none means all.
+    #[doc(hidden)]
     pub fn hosts(&self) -> &[String] {
         &self.hosts
     }
@@ -160,6 +161,7 @@ impl Rule {
     }
 
     /// The authorities of which a user needs one; none means that no authority is needed.
+    #[doc(hidden)]
     pub fn authorities(&self) -> &[String] {
         &self.who.any_authority
     }

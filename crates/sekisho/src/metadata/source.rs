@@ -192,6 +192,7 @@ impl MetadataSource {
     }
 
     /// Whether [`public_addresses_only`](Self::public_addresses_only) allows the address.
+    #[doc(hidden)]
     pub fn is_public_address(address: IpAddr) -> bool {
         address::is_public(address)
     }

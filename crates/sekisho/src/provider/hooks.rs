@@ -108,6 +108,7 @@ impl ServiceProviderBuilder {
 
     /// Hears of each login that the audit log tells of, failed ones too. It must not block. Several
     /// such hooks run in order.
+    #[doc(hidden)]
     pub fn on_login(
         mut self,
         observe: impl Fn(&crate::LoginOutcome<'_>) + Send + Sync + 'static,

@@ -79,6 +79,7 @@ impl ServiceProvider {
     }
 
     /// Where an IdP fetches our metadata for a registration. `None` if our address is not configured.
+    #[doc(hidden)]
     pub fn metadata_url(&self, registration_id: &str) -> Option<String> {
         let mut url = url::Url::parse(&format!(
             "{}{}",

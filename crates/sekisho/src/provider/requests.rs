@@ -112,6 +112,7 @@ impl ServiceProvider {
 
     /// The paths of the SAML routes, without the base URL's prefix, and with `{registrationId}`
     /// where one goes. A registration that is added later may bring more.
+    #[doc(hidden)]
     pub fn route_paths(&self) -> Vec<String> {
         (self.0.table).paths(self.0.site.hosts.path(), &self.0.registry.repositories)
     }
@@ -124,6 +125,7 @@ impl ServiceProvider {
 
     /// The name under which a request's host is judged, if a rule or
     /// [`application_hosts`](crate::ServiceProviderBuilder::application_hosts) names it.
+    #[doc(hidden)]
     pub fn host_of(&self, uri: &Uri, headers: &HeaderMap) -> Option<&str> {
         Some(&self.0.site.hosts.named_by(uri, headers)?.name)
     }

@@ -21,6 +21,7 @@ impl ServiceProvider {
     ///
     /// # Errors
     /// When the host is not ours, the request cannot be signed, or the store does not answer.
+    #[doc(hidden)]
     pub async fn start_test_login(
         &self,
         request: Parts,
@@ -37,6 +38,7 @@ impl ServiceProvider {
     ///
     /// # Errors
     /// When it answers no test that this browser started for this registration's id.
+    #[doc(hidden)]
     pub async fn finish_test_login(
         &self,
         request: Request<impl Body>,

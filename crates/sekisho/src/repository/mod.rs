@@ -39,19 +39,21 @@ pub trait RegistrationRepository: Any + Send + Sync {
 
     /// Our side of a registration, where its metadata is needed before anyone can sign in through
     /// it. Default: none, so that `find_by_id` is asked.
+    #[doc(hidden)]
     async fn find_published(&self, id: &str) -> Result<Option<Registration>, RepositoryError> {
         let _ = id;
         Ok(None)
     }
 
     /// Whether it holds customers, who are found by their users' e-mail addresses and never listed.
-    /// They cannot have an id that another repository [`reserves`](Self::reserves). Default: false.
+    /// They cannot have the id of a registration or federation in the settings. Default: false.
     fn has_unlisted(&self) -> bool {
         false
     }
 
     /// Whether this id is the repository's, even while it cannot load the registration.
     /// Default: false.
+    #[doc(hidden)]
     fn reserves(&self, id: &str) -> bool {
         let _ = id;
         false

@@ -11,6 +11,7 @@ const SECURITY_CONTACT: &str = "http://refeds.org/metadata/contactType/security"
 /// The service as people see it. Texts are pairs of language tag and text, one for each language.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub struct Presentation {
     /// The service's names.
     pub names: Vec<(String, String)>,

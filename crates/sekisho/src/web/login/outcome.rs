@@ -10,6 +10,7 @@ use crate::{
 pub(crate) type Observer = dyn Fn(&LoginOutcome<'_>) + Send + Sync;
 
 /// A finished login, for [`on_login`](crate::ServiceProviderBuilder::on_login).
+#[doc(hidden)]
 pub struct LoginOutcome<'a> {
     pub(super) registration_id: Option<&'a str>,
     pub(super) answers_request: bool,

@@ -25,6 +25,7 @@ const MOST_FIELDS: usize = 32;
 
 /// What came of a test login.
 #[derive(Debug)]
+#[doc(hidden)]
 pub struct TestLogin {
     steps: Vec<Step>,
     outcome: Result<(Principal, Vec<String>), Failure>,

@@ -147,16 +147,19 @@ impl Page {
 
     /// Adds HTML as it is, neither escaped nor translated. Make it with a template engine that
     /// escapes.
+    #[doc(hidden)]
     pub fn unescaped_html(self, html: impl Into<String>) -> Self {
         self.with(Block::Markup(html.into()))
     }
 
     /// Sets CSS for this page, which goes between ours and the application's.
+    #[doc(hidden)]
     pub fn style(self, css: &'static str) -> Self {
         Self { style: css, ..self }
     }
 
     /// Adds a script that the page's Content-Security-Policy allows.
+    #[doc(hidden)]
     pub fn script(self, javascript: &'static str) -> Self {
         self.with(Block::Script(javascript))
     }
