@@ -253,7 +253,7 @@ fn by_artifact(builder: RegistrationBuilder) -> RegistrationBuilder {
     (builder.acs_binding(Binding::Artifact)).artifact_resolution_url(URL)
 }
 
-fn sp() -> Sp {
+pub(crate) fn sp() -> Sp {
     Sp::with(by_artifact)
 }
 
@@ -264,11 +264,11 @@ fn encoded(kind: u16, index: u16) -> String {
     base64_simd::STANDARD.encode_to_string(bytes)
 }
 
-fn artifact(index: u16) -> Artifact {
+pub(crate) fn artifact(index: u16) -> Artifact {
     Artifact::from_parameters(format!("SAMLart={}", encoded(4, index)).as_bytes()).accepted()
 }
 
-fn request(sp: &Sp, artifact: &Artifact) -> ArtifactResolve {
+pub(crate) fn request(sp: &Sp, artifact: &Artifact) -> ArtifactResolve {
     ArtifactResolve::new(artifact, &sp.registration, &sp.locations, NOW).accepted()
 }
 
@@ -281,7 +281,7 @@ fn first_id(xml: &str) -> &str {
         .unwrap()
 }
 
-fn answer(request: &ArtifactResolve, content: &str) -> String {
+pub(crate) fn answer(request: &ArtifactResolve, content: &str) -> String {
     format!(
         r#"<samlp:ArtifactResponse xmlns:samlp="urn:oasis:names:tc:SAML:2.0:protocol" xmlns:around="urn:example" ID="_answer" InResponseTo="{}" Version="2.0" IssueInstant="{NOW}"><Issuer xmlns="urn:oasis:names:tc:SAML:2.0:assertion">{}</Issuer><samlp:Status><samlp:StatusCode Value="{STATUS}Success"/></samlp:Status>{content}</samlp:ArtifactResponse>"#,
         first_id(request.envelope()),
@@ -289,13 +289,13 @@ fn answer(request: &ArtifactResolve, content: &str) -> String {
     )
 }
 
-fn envelope(content: &str) -> String {
+pub(crate) fn envelope(content: &str) -> String {
     format!(
         r#"<s:Envelope xmlns:s="{SOAP}" xml:lang="en"><s:Header/><s:Body>{content}</s:Body></s:Envelope>"#
     )
 }
 
-fn validate(sp: &Sp, request: &ArtifactResolve, envelope: &str) -> Result<Login, Error> {
+pub(crate) fn validate(sp: &Sp, request: &ArtifactResolve, envelope: &str) -> Result<Login, Error> {
     let message = request.read_answer(envelope, &Limits::default())?;
     sp.response_check().validate(&message)
 }

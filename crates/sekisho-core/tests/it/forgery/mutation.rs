@@ -5,7 +5,8 @@ use proptest::{prelude::*, sample::Index};
 use super::tree::{DSIG, Node, PLAINTEXT, Path, SAML, SAMLP};
 
 /// The elements around which the known attacks turn.
-const LANDMARKS: [&str; 11] = [
+const LANDMARKS: [&str; 12] = [
+    "ArtifactResponse",
     "Response",
     "Assertion",
     "EncryptedAssertion",

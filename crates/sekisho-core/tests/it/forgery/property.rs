@@ -9,11 +9,11 @@ use proptest::{
     sample::Index,
     test_runner::{Config, RngAlgorithm, TestRng, TestRunner},
 };
-use sekisho_core::{Error, IncomingMessage, Limits};
+use sekisho_core::{Error, IncomingMessage, Limits, Login};
 use sekisho_testkit::{Encryption, KeyPair, NameId, Signed, TestIdp, User};
 
 use super::{mutation::mutations, tree::Node};
-use crate::fixture::*;
+use crate::{artifact, fixture::*};
 
 #[test]
 fn a_bent_response_is_refused_or_gives_the_same_login() {
@@ -36,17 +36,39 @@ fn a_bent_response_is_refused_or_gives_the_same_login() {
     let sp = Sp::new();
     holds_for(&originals, |xml| {
         let message = IncomingMessage::from_xml(xml, &Limits::default())?;
-        let login = sp.response_check().validate(&message)?;
-        // A principal's `Debug` leaves out the attributes.
-        let principal = serde_json::to_string(login.principal()).unwrap();
-        // Not the warnings: anyone can encrypt a plaintext anew, with or without CBC.
-        let ids = (login.request_id(), login.assertion_ids());
-        Ok((
-            principal,
-            format!("{ids:?}"),
-            login.issued_at(),
-            login.usable_until(),
-        ))
+        sp.response_check().validate(&message).map(facts)
+    });
+}
+
+#[test]
+fn a_bent_artifact_response_is_refused_or_gives_the_same_login() {
+    let alice = User::new("alice@example.com").attribute("groups", ["alice-team", "staff"]);
+    let certificate = SP_KEY.certificate_pem();
+    let sp = artifact::sp();
+    let request = artifact::request(&sp, &artifact::artifact(0));
+    let mut originals = Vec::new();
+    for signed in [
+        Signed::Neither,
+        Signed::Assertion,
+        Signed::Response,
+        Signed::Both,
+    ] {
+        let plain = || response().user(&alice).sign(signed);
+        let variants = [
+            plain(),
+            plain().encrypt_assertion(certificate),
+            (plain().encrypt_name_id(certificate)).encrypt_attributes(certificate),
+        ];
+        for variant in variants {
+            let answer = artifact::answer(&request, &variant.xml());
+            originals.push(artifact::envelope(&IDP.sign(&answer)));
+            if signed != Signed::Neither {
+                originals.push(artifact::envelope(&answer));
+            }
+        }
+    }
+    holds_for(&originals, |xml| {
+        artifact::validate(&sp, &request, xml).map(facts)
     });
 }
 
@@ -75,6 +97,14 @@ fn a_bent_logout_response_is_refused_or_is_the_same_answer() {
         let received = sp.logout_check().response(&message, &[REQUEST])?;
         Ok(format!("{received:?}"))
     });
+}
+
+/// Not the warnings: anyone can encrypt a plaintext anew, with or without CBC.
+fn facts(login: Login) -> impl PartialEq + Debug {
+    // A principal's `Debug` leaves out the attributes.
+    let principal = serde_json::to_string(login.principal()).unwrap();
+    let ids = format!("{:?}", (login.request_id(), login.assertion_ids()));
+    (principal, ids, login.issued_at(), login.usable_until())
 }
 
 fn holds_for<T: PartialEq + Debug>(originals: &[String], read: impl Fn(&str) -> Result<T, Error>) {
@@ -132,6 +162,7 @@ fn donors() -> Vec<Node> {
     let (admin, name_id) = (User::new("admin"), NameId::new("admin"));
     let failure = format!("{STATUS}Responder");
     let elsewhere = "https://other.test/";
+    let other_request = artifact::request(&artifact::sp(), &artifact::artifact(0));
     [
         response().user(&admin).sign(Signed::Neither).xml(),
         response_by(&impostor).user(&admin).xml(),
@@ -140,6 +171,7 @@ fn donors() -> Vec<Node> {
             .at(NOW)
             .user(&admin)
             .xml(),
+        IDP.sign(&artifact::answer(&other_request, "")),
         IDP.logout_request(elsewhere, &name_id).at(NOW).xml(),
         IDP.logout_request(SLO, &name_id).at(NOW).unsigned().xml(),
         IDP.logout_response(SLO, REQUEST)
