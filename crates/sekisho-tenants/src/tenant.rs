@@ -232,3 +232,27 @@ mod base64 {
         (STANDARD.decode_to_vec(String::deserialize(from)?)).map_err(D::Error::custom)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use super::Tenant;
+
+    /// A renamed setting would silently take its default. The fixture never changes.
+    #[test]
+    fn a_record_of_version_1_keeps_every_field() {
+        let stored = include_str!("../tests/fixtures/tenant-v1.json");
+        let tenant: Tenant = serde_json::from_str(stored).unwrap();
+        assert_keeps(&json!(tenant), &serde_json::from_str(stored).unwrap(), "");
+    }
+
+    fn assert_keeps(read: &Value, stored: &Value, path: &str) {
+        let Value::Object(fields) = stored else {
+            return assert_eq!(read, stored, "{path}");
+        };
+        for (name, value) in fields {
+            assert_keeps(&read[name], value, &format!("{path}/{name}"));
+        }
+    }
+}

@@ -168,9 +168,11 @@ async fn a_session_in_a_store_of_the_first_release_signs_in_to_a_client() {
     assert!(!node.honours(&tokens).await);
 }
 
-/// The fixture never changes: a new version adds another.
+/// Alice signed in to `wiki`, which refreshed once. Then she signed in anew, in another way, and
+/// `chat` got a code. The fixture never changes: a new version adds another.
 #[tokio::test]
 async fn records_tokens_and_keys_of_version_1_are_read() {
+    const REUSE: &str = "oidc.clients.wiki.refresh-reuse-interval: 10s";
     let fixture: Value = serde_json::from_str(include_str!("../fixtures/version-1.json")).unwrap();
     let text = |value: &Value| value.as_str().unwrap().to_owned();
     let store = Arc::new(MemoryStore::new());
@@ -195,7 +197,7 @@ async fn records_tokens_and_keys_of_version_1_are_read() {
         text(&fixture["now"]).parse().unwrap(),
     );
     let folder = folder();
-    let config = config(&folder, &[&listener.setting("wiki")]);
+    let config = config(&folder, &[&listener.setting("wiki"), REUSE]);
     let node = Node::start(store, &config, |builder| builder.clock(move || now)).await;
 
     let id = verified(&text(&fixture["id_token"]), "JWT", &node.jwks().await);
@@ -203,27 +205,39 @@ async fn records_tokens_and_keys_of_version_1_are_read() {
         json(&node.userinfo(&text(&fixture["access_token"])).await)["email"],
         "alice@corp.example"
     );
-    assert_eq!(
-        node.refresh(&text(&fixture["refresh_token"]), &[])
-            .await
-            .status(),
-        200
-    );
+    for token in ["just_used_refresh_token", "refresh_token"] {
+        let renewed = Tokens::of(&node.refresh(&text(&fixture[token]), &[]).await);
+        let claims = node.id_claims(&renewed).await;
+        for claim in ["sid", "acr", "auth_time"] {
+            assert_eq!(claims[claim], id[claim], "{claim}");
+        }
+    }
     let chats = Tokens::of(
         &node
             .redeem(&text(&fixture["code"]), &[("client_id", "chat")])
             .await,
     );
-    assert_eq!(node.id_claims(&chats).await["nonce"], "a nonce");
-    node.oidc
-        .service_provider()
-        .revoke_session(&text(&id["sid"]))
-        .await
-        .unwrap();
-    assert_eq!(
-        verified(&listener.token(0).await, "logout+jwt", &node.jwks().await)["sub"],
-        id["sub"]
-    );
+    let chats = node.id_claims(&chats).await;
+    assert_eq!(chats["nonce"], "a nonce");
+    assert!(chats["sid"] != id["sid"] && chats["acr"] != id["acr"]);
+
+    let saml = node.oidc.service_provider();
+    saml.revoke_session(&text(&chats["sid"])).await.unwrap();
+    let told = verified(&listener.token(0).await, "logout+jwt", &node.jwks().await);
+    assert_eq!([&told["sub"], &told["sid"]], [&id["sub"], &id["sid"]]);
+}
+
+#[tokio::test]
+async fn a_token_of_a_later_version_is_invalid() {
+    let node = Node::new(&[]).await;
+    let tokens = node.tokens(&mut node.alice().await, &[]).await;
+    let (saml, (prefix, sealed)) = (node.oidc.service_provider(), tokens.access.split_at(11));
+    let mut plain = saml.unseal(prefix, sealed).await.unwrap().unwrap();
+    for (version, status) in [(1, 200), (2, 401)] {
+        plain[0] = version;
+        let token = format!("{prefix}{}", saml.seal(prefix, &plain).await.unwrap());
+        assert_eq!(node.userinfo(&token).await.status(), status);
+    }
 }
 
 #[tokio::test]

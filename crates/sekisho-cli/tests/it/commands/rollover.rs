@@ -332,6 +332,26 @@ fn check_warns_of_two_encryption_certificates() {
 }
 
 #[test]
+fn a_file_of_version_1_is_read_at_each_step() {
+    let (site, next) = (site(CONFIG), KeyPair::rsa());
+    let (key, certificate) = (next.private_key_pem(), next.certificate_pem());
+    let [old, next] =
+        [SP_KEY.certificate_pem(), certificate].map(|pem| Certificate::from_bytes(pem).unwrap());
+    for (step, signing_keys, encrypted_to) in [
+        ("published", 2, &old),
+        ("switched", 2, &next),
+        ("retiring", 1, &next),
+    ] {
+        let file = format!("Sekisho key rollover, version 1: {step}\n{key}{certificate}");
+        site.write("sp.rollover.key", file);
+        let metadata = run(site.folder(), "metadata export").expect(0, &[]).out;
+        assert_eq!(listed(&metadata, "signing").len(), signing_keys, "{step}");
+        let expected = std::slice::from_ref(encrypted_to);
+        assert_eq!(listed(&metadata, "encryption"), expected, "{step}");
+    }
+}
+
+#[test]
 fn a_file_of_a_later_version_is_refused() {
     let site = site(CONFIG);
     run(site.folder(), "rollover publish").expect(0, &[]);

@@ -5,6 +5,8 @@ mod conformance;
 mod failover;
 #[cfg(all(feature = "postgres", feature = "redis"))]
 mod networked;
+#[cfg(feature = "sqlite")]
+mod notes_and_cookies;
 #[cfg(all(feature = "postgres", feature = "redis"))]
 mod pgbouncer;
 #[cfg(all(feature = "postgres", feature = "redis"))]
