@@ -56,24 +56,28 @@ impl Database {
             writers,
             watcher,
         };
-        match database.prepare().await? {
-            Some(VERSION) => Ok(database),
-            Some(found) if found > VERSION => Err(Error::Unavailable(format!(
-                "the tenants' tables have version {found}, and this release reads {VERSION}; run the newer release"
-            ))),
-            _ => Err(Error::unavailable(
-                "the tenants' tables have no version; restore them from a backup",
-            )),
-        }
+        check_version(database.prepare().await?)?;
+        Ok(database)
+    }
+
+    /// The revision and the tenant of each change from `revision` on.
+    pub(crate) async fn changes_from(&self, revision: i64) -> Result<Vec<(i64, String)>, Error> {
+        let select = "SELECT log.revision, tenant, version FROM sekisho_tenant_changes log, sekisho_tenant_schema \
+                      WHERE log.revision >= $1 ORDER BY log.revision";
+        let rows: Vec<(i64, String, i64)> = self.watcher.rows(sql!(select, revision)).await?;
+        let checked = |(revision, id, version)| check_version(version).map(|()| (revision, id));
+        rows.into_iter().map(checked).collect()
     }
 
     /// Begins a change of one tenant, which other nodes will hear of, and returns its revision.
     /// No other change runs until it ends.
     pub(crate) async fn change(&self, id: &str) -> Result<(Transaction<'_>, i64), Error> {
         let mut change = self.writers.begin().await?;
-        let raise =
-            sql!("UPDATE sekisho_tenant_schema SET revision = revision + 1 RETURNING revision");
-        let (revision,): (i64,) = change.rows(raise).await?.pop().unwrap_or_default();
+        let raise = sql!(
+            "UPDATE sekisho_tenant_schema SET revision = revision + 1 RETURNING revision, version"
+        );
+        let (revision, version): (i64, i64) = change.rows(raise).await?.pop().unwrap_or_default();
+        check_version(version)?;
         let log = "INSERT INTO sekisho_tenant_changes VALUES ($1, $2)";
         change.run(sql!(log, revision, id)).await?;
         let trim = "DELETE FROM sekisho_tenant_changes WHERE revision < $1";
@@ -81,7 +85,7 @@ impl Database {
         Ok((change, revision))
     }
 
-    async fn prepare(&self) -> Result<Option<i64>, Error> {
+    async fn prepare(&self) -> Result<i64, Error> {
         let mut setup = self.writers.begin().await?;
         let find = match setup {
             Transaction::Sqlite(_) => {
@@ -100,9 +104,22 @@ impl Database {
             }
         }
         let version = sql!("SELECT version FROM sekisho_tenant_schema");
-        let version = setup.rows(version).await?.pop().map(|(version,)| version);
+        let (version,) = setup.rows(version).await?.pop().unwrap_or_default();
         setup.commit().await?;
         Ok(version)
+    }
+}
+
+/// A later release may raise the version while this one runs.
+fn check_version(found: i64) -> Result<(), Error> {
+    match found {
+        VERSION => Ok(()),
+        _ if found > VERSION => Err(Error::Unavailable(format!(
+            "the tenants' tables have version {found}, and this release reads {VERSION}; run the newer release"
+        ))),
+        _ => Err(Error::unavailable(
+            "the tenants' tables have no version; restore them from a backup",
+        )),
     }
 }
 

@@ -93,10 +93,8 @@ impl Directory {
             _ => {}
         }
         let began = Instant::now();
-        let select = "SELECT revision, tenant FROM sekisho_tenant_changes WHERE revision >= $1 ORDER BY revision";
-        let changes: Vec<(i64, String)> =
-            (self.database.watcher.rows(sql!(select, known)).await)
-                .inspect_err(|error| *failure = Some((Instant::now(), error.clone())))?;
+        let changes = (self.database.changes_from(known).await)
+            .inspect_err(|error| *failure = Some((Instant::now(), error.clone())))?;
 
         let mut state = self.cache.write();
         match changes.split_first() {

@@ -140,6 +140,22 @@ async fn version_1_opens_in_sqlite_and_a_newer_one_is_refused() {
 }
 
 #[tokio::test]
+async fn a_running_node_neither_reads_nor_writes_tables_that_a_newer_release_took_over() {
+    let node = Node::new().await;
+    node.add("acme", &IDP).await;
+    let mut browser = node.signed_in("acme", &IDP, "alice").await;
+    node.sql("UPDATE sekisho_tenant_schema SET version = 2")
+        .await;
+    node.expect(503, "DELETE /tenants/acme").await;
+    tokio::time::sleep(TWO_SECONDS).await;
+    assert_eq!(browser.get("/").await.status(), 503);
+
+    node.sql("UPDATE sekisho_tenant_schema SET version = 1")
+        .await;
+    assert!(is_signed_in(&mut browser).await);
+}
+
+#[tokio::test]
 async fn a_signed_in_request_reads_no_tenant() {
     let node = Node::new().await;
     node.add("acme", &IDP).await;
