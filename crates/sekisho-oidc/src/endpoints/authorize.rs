@@ -225,7 +225,7 @@ impl<'a> Authorization<'a> {
             challenge: self.request.challenge.map(str::to_owned),
             nonce: self.request.nonce.map(str::to_owned),
             scopes: self.request.scopes,
-            login: Some(claims::login(session)),
+            login: claims::login(session),
             issued_ms: provider.records.now().as_millisecond(),
             is_grant: false,
         };

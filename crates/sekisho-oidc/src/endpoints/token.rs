@@ -4,7 +4,6 @@ use http::StatusCode;
 use serde_json::{Map, Value, json};
 
 use crate::{
-    claims,
     grants::{
         self, Terms,
         token::{self, AccessToken, Code, RefreshToken},
@@ -198,10 +197,8 @@ impl<'a> Draft<'a> {
     }
 
     async fn id_token(self, access: &AccessToken, nonce: Option<&str>) -> Result<String, Refusal> {
-        let Live {
-            client, session, ..
-        } = &self.live;
-        let login = (self.terms.login.clone()).unwrap_or_else(|| claims::login(session));
+        let client = &self.live.client;
+        let login = &self.terms.login;
         let own = [
             ("iss", json!(self.provider.settings.issuer())),
             ("aud", json!(client.id)),

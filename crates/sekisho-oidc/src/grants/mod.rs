@@ -40,11 +40,8 @@ pub(crate) struct Terms {
     pub(crate) nonce: Option<String>,
     pub(crate) scopes: Scopes,
     /// It stays the client's truth when the user signs in again for something else.
-    #[serde(default)]
-    pub(crate) login: Option<Login>,
-    #[serde(default)]
+    pub(crate) login: Login,
     pub(crate) issued_ms: i64,
-    #[serde(default)]
     pub(crate) is_grant: bool,
 }
 
