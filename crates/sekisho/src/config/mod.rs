@@ -323,9 +323,11 @@ impl Config {
     }
 
     /// Whether the file has this registration, or a federation or tenants that could bring it.
+    /// A file without any leaves them all to code.
     #[doc(hidden)]
     pub fn may_have_registration(&self, id: &str) -> bool {
-        self.service.has_admin || self.providers.iter().any(|provider| provider.may_have(id))
+        let is_open = self.service.has_admin || self.providers.is_empty();
+        is_open || self.providers.iter().any(|provider| provider.may_have(id))
     }
 
     /// The path that a `*-location` setting means, with `classpath:` and `file:` resolved.
