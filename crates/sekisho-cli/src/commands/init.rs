@@ -42,6 +42,15 @@ pub(crate) struct Args {
     /// The folder to write to
     #[arg(long, value_name = "FOLDER", default_value = ".")]
     dir: PathBuf,
+    /// A folder for sessions and metadata copies, if the server cannot write to --dir. Its owner gets the key
+    #[arg(long, value_name = "FOLDER", value_parser = state_folder)]
+    state_dir: Option<StateFolder>,
+}
+
+#[derive(Clone)]
+struct StateFolder {
+    path: String,
+    owner: std::fs::Metadata,
 }
 
 const CONFIG: &str = "sekisho.yml";
@@ -86,7 +95,8 @@ pub(crate) fn run(args: Args) -> Result<(), Failure> {
     let (private_key, own_certificate) =
         keygen::generate(KeyType::default(), &name, keygen::DEFAULT_DAYS)?;
     files.extend([
-        NewFile::private(&key, private_key.to_pem()),
+        NewFile::private(&key, private_key.to_pem())
+            .owned_like(args.state_dir.as_ref().map(|state| &state.owner)),
         NewFile::public(&certificate, own_certificate.to_pem()),
         NewFile::public(
             &config,
@@ -121,6 +131,13 @@ fn configuration(args: &Args, selected: Option<&IdentityProvider>) -> String {
         Some(url) => format!("upstream: {}", quoted(url.as_str())),
         None => "# upstream: http://127.0.0.1:3000".to_owned(),
     };
+    let state = args.state_dir.as_ref().map(|StateFolder { path, .. }| {
+        format!(
+            "  store: {}\n  metadata.cache-folder: {}\n",
+            quoted(&format!("sqlite://{path}/sekisho.db")),
+            quoted(&format!("{path}/metadata"))
+        )
+    });
     let source = Some(args.idp_metadata.as_str()).filter(|source| idp_metadata::is_url(source));
     let party = [
         Some(format!(
@@ -136,7 +153,7 @@ sekisho:
   listen: {listen}
   base-url: {base_url}
   {upstream}
-  # access:
+{state}  # access:
   #   - {{ path: /public/**, allow: anyone }}
   #   - {{ path: /admin/**, authority: admins }}
   registration:
@@ -151,6 +168,7 @@ sekisho:
       # authorities-attribute: groups
 ",
         listen = quoted(&listen(&args.base_url)),
+        state = state.unwrap_or_default(),
         base_url = quoted(args.base_url.as_str()),
         id = quoted(&args.registration),
         party = party
@@ -179,7 +197,7 @@ fn listen(base_url: &BaseUrl) -> String {
 fn quoted(text: &str) -> String {
     let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_./:".contains(c);
     let looks_like_null = text.eq_ignore_ascii_case("null");
-    if text.starts_with(|c: char| c.is_ascii_alphanumeric())
+    if text.starts_with(|c: char| c.is_ascii_alphanumeric() || c == '/')
         && text.chars().all(is_plain)
         && !text.ends_with(':')
         && !looks_like_null
@@ -225,7 +243,13 @@ fn instructions(
         out,
         "   For a file to upload: sekisho metadata export --config {config}\n"
     )?;
-    writeln!(out, "3. Run: sekisho serve --config {config}")?;
+    match args.state_dir {
+        Some(_) => writeln!(
+            out,
+            "3. Start the service, which runs: sekisho serve --config {config}"
+        )?,
+        None => writeln!(out, "3. Run: sekisho serve --config {config}")?,
+    }
     if base_url.is_https() {
         writeln!(
             out,
@@ -248,6 +272,16 @@ fn upstream(text: &str) -> Result<BaseUrl, String> {
             url.path()
         )),
     }
+}
+
+fn state_folder(text: &str) -> Result<StateFolder, String> {
+    let owner = (std::fs::metadata(text).ok().filter(|found| found.is_dir()))
+        .ok_or("there is no such folder; make it, with the server's user as its owner")?;
+    let path = std::path::absolute(text).map_err(|error| error.to_string())?;
+    let path = (path.to_str().filter(|path| !path.contains('?')))
+        .ok_or("a store's URL cannot hold this path; choose one in UTF-8 and without `?`")?;
+    let path = path.trim_end_matches('/').to_owned();
+    Ok(StateFolder { path, owner })
 }
 
 fn registration_id(text: &str) -> Result<String, &'static str> {

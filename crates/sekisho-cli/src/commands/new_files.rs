@@ -1,6 +1,6 @@
 //! Writing several files, all or none, and never over one that exists.
 
-use std::fs::{self, OpenOptions};
+use std::fs::{self, File, Metadata, OpenOptions};
 use std::io::{self, Write};
 use std::path::Path;
 
@@ -10,6 +10,7 @@ pub(super) struct NewFile<'a> {
     path: &'a Path,
     content: Vec<u8>,
     is_private: bool,
+    owner: Option<&'a Metadata>,
 }
 
 impl<'a> NewFile<'a> {
@@ -18,6 +19,7 @@ impl<'a> NewFile<'a> {
             path,
             content: content.into(),
             is_private: false,
+            owner: None,
         }
     }
 
@@ -26,6 +28,11 @@ impl<'a> NewFile<'a> {
             is_private: true,
             ..Self::public(path, content)
         }
+    }
+
+    /// Gives it the owner of another file or folder.
+    pub(super) fn owned_like(self, owner: Option<&'a Metadata>) -> Self {
+        Self { owner, ..self }
     }
 
     /// `None` if the very same file is there already.
@@ -44,6 +51,9 @@ impl<'a> NewFile<'a> {
         }
         let mut file = options.open(self.path)?;
         created.push(self.path);
+        if let Some(owner) = self.owner {
+            copy_owner(owner, &file)?;
+        }
         file.write_all(&self.content)
     }
 }
@@ -69,6 +79,20 @@ pub(super) fn write_all(files: &[NewFile<'_>]) -> Result<(), Failure> {
             }
             let path = file.path.display();
             return Err(Failure::usage(format!("cannot write {path}: {error}")));
+        }
+    }
+    Ok(())
+}
+
+/// So that the server can read what root wrote.
+#[cfg_attr(not(unix), allow(unused_variables))]
+pub(super) fn copy_owner(model: &Metadata, file: &File) -> io::Result<()> {
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, fchown};
+        let made = file.metadata()?;
+        if (made.uid(), made.gid()) != (model.uid(), model.gid()) {
+            fchown(file, Some(model.uid()), Some(model.gid()))?;
         }
     }
     Ok(())

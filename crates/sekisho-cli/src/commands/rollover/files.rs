@@ -9,9 +9,9 @@ use sekisho::RolloverStep;
 
 use crate::Failure;
 use crate::commands::input;
-use crate::commands::new_files::check_absent;
+use crate::commands::new_files::{check_absent, copy_owner};
 
-/// The file gets the owner and permissions of `model`, so that the server can read what root wrote.
+/// The file gets the owner and permissions of `model`.
 pub(super) fn replace(path: &Path, content: &[u8], model: &Path) -> Result<(), Failure> {
     let draft = RolloverStep::beside(path, &format!("draft-{}", std::process::id()));
     let written = write_new(&draft, content, model).and_then(|()| fs::rename(&draft, path));
@@ -56,14 +56,7 @@ fn write_new(path: &Path, content: &[u8], model: &Path) -> io::Result<()> {
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
     let mut file = options.open(path)?;
-    #[cfg(unix)]
-    {
-        use std::os::unix::fs::{MetadataExt, fchown};
-        let made = file.metadata()?;
-        if (made.uid(), made.gid()) != (model.uid(), model.gid()) {
-            fchown(&file, Some(model.uid()), Some(model.gid()))?;
-        }
-    }
+    copy_owner(&model, &file)?;
     file.set_permissions(model.permissions())?;
     file.write_all(content)?;
     file.sync_all()

@@ -41,6 +41,18 @@ async fn from_a_metadata_file_to_a_sign_in() {
 }
 
 #[tokio::test]
+async fn with_a_state_folder_nothing_is_written_beside_the_configuration() {
+    let place = Sekisho::new();
+    let line = "init --idp-metadata idp.xml --base-url http://localhost --state-dir state/";
+    run(place.folder(), line).expect(2, &["no such folder"]);
+
+    fs::create_dir(place.folder().join("state")).unwrap();
+    let _server = init_and_serve(&place, "idp.xml --state-dir state/").await;
+    assert!(place.folder().join("state/sekisho.db").exists());
+    assert!(!place.folder().join("site/sekisho.db").exists());
+}
+
+#[tokio::test]
 #[ignore = "needs SimpleSAMLphp; run scripts/test"]
 async fn from_simplesamlphps_metadata_url_to_a_sign_in() {
     let place = Sekisho::new();
