@@ -107,6 +107,9 @@ impl Federation {
     ///
     /// The id is half of each user's identity, so derive it from nothing that an IdP can change,
     /// such as its name. IdPs that get the same id are all skipped.
+    ///
+    /// [`query`](Self::query) refuses this, since MDQ must turn an id back into an entity id.
+    /// Use [`registration_id`](Self::registration_id) there.
     pub fn registration_ids(
         mut self,
         choose: impl Fn(&IdentityProvider) -> Option<String> + Send + Sync + 'static,

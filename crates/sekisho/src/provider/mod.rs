@@ -57,7 +57,11 @@ impl ServiceProvider {
         Ok(self.0.registry.locations(registration, base))
     }
 
-    /// Like [`locations`](Self::locations), for a request to `url`. `None` if we do not serve its host.
+    /// Like [`locations`](Self::locations), for a request to `url`.
+    ///
+    /// It is no check of the host: a foreign one gets the base URL's locations, as a request for
+    /// it would. `None` only if such a request is refused, because there is no base URL or because
+    /// hosts are named, in [`application_hosts`](ServiceProviderBuilder::application_hosts) or a rule.
     pub fn locations_at(&self, registration: &Registration, url: &Uri) -> Option<Locations> {
         let base = self.0.site.hosts.for_request(url, &HeaderMap::new()).ok()?;
         Some(self.0.registry.locations(registration, &base))

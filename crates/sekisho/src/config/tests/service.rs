@@ -67,6 +67,24 @@ async fn settings_reach_the_service_provider() {
             "https://t.app.test/shop/out/a"
         ]
     );
+    let foreign = "https://other.test/".parse().unwrap();
+    let at_foreign = saml.locations_at(registration, &foreign).unwrap();
+    assert_eq!(
+        at_foreign.acs(),
+        saml.locations(registration).unwrap().acs()
+    );
+    let named = config
+        .builder()
+        .await
+        .unwrap()
+        .application_hosts(["wiki.test"]);
+    assert!(
+        named
+            .build()
+            .unwrap()
+            .locations_at(registration, &foreign)
+            .is_none()
+    );
     let metadata = saml.metadata(None).await.unwrap();
     assert!(metadata.contains("SignatureValue") && metadata.contains("DiscoveryResponse"));
 
