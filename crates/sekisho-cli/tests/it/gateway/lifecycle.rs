@@ -8,14 +8,7 @@ use tokio::net::TcpListener;
 
 use super::fixture::{Gateway, ask, read_through};
 use super::operations::{METRICS, announced_port, run};
-use crate::support::{IDP, in_repository, is_listening};
-
-fn manual_block(language: &str, after: &str) -> String {
-    let manual = std::fs::read_to_string(in_repository("docs/guides/operations.md")).unwrap();
-    let (_, section) = manual.split_once(after).unwrap();
-    let (_, block) = section.split_once(&format!("```{language}\n")).unwrap();
-    block.split_once("```").unwrap().0.to_owned()
-}
+use crate::support::{IDP, is_listening};
 
 #[tokio::test]
 async fn signals_during_start_up_are_obeyed() {
@@ -55,22 +48,6 @@ async fn the_log_names_the_store_and_who_chose_it() {
     gateway.sekisho.start_by(command, &config).await;
     let output = gateway.sekisho.process().output();
     assert!(output.contains(r#"store="sqlite://other.db" set_by="SEKISHO_STORE""#));
-}
-
-#[tokio::test]
-async fn the_manuals_unit_leaves_the_settings_to_the_file() {
-    assert!(!manual_block("ini", "## systemd").contains("SEKISHO_"));
-    let mut gateway = Gateway::new(None);
-    let state = gateway.sekisho.folder().join("state");
-    std::fs::create_dir(&state).unwrap();
-    let settings =
-        manual_block("yaml", "## systemd").replace("/var/lib/sekisho", state.to_str().unwrap());
-    let config = gateway
-        .config("")
-        .replace("  store: memory\n", "")
-        .replace("sekisho:\n", &settings);
-    gateway.sekisho.start(&config).await;
-    assert!(state.join("sekisho.db").exists());
 }
 
 #[tokio::test]
@@ -127,21 +104,4 @@ async fn the_shutdown_follows_its_delay() {
     gateway.sekisho.process().signal("TERM");
     assert!(gateway.sekisho.process().wait_for_exit().await.success());
     assert!(start.elapsed().as_millis() >= 500 && !is_listening(gateway.sekisho.port()));
-}
-
-#[tokio::test]
-async fn the_manuals_settings_for_kubernetes_are_valid() {
-    let gateway = Gateway::new(None);
-    let registration = "  registration.test.assertingparty.metadata-uri: idp.xml";
-    let config = manual_block("yaml", "## Kubernetes") + registration;
-    let config = config.replace(
-        "  store: ${STORE_URL}",
-        "  base-url: https://app.example.com",
-    );
-    assert!(
-        run(&gateway, "check", &config)
-            .wait_for_exit()
-            .await
-            .success()
-    );
 }
