@@ -26,3 +26,8 @@ mod settings;
 pub use jwt::{JwtError, JwtKey};
 pub use service::Oidc;
 pub use settings::OidcSettings;
+
+/// Compiles the manual's Rust example.
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/guides/oidc.md")]
+struct Manual;

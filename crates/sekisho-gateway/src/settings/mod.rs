@@ -262,12 +262,37 @@ mod tests {
             };
             keys.extend(inner.iter().map(|inner| format!("{key}.{inner}")));
         }
-        let (_, table) = include_str!("../../../../docs/guides/gateway.md")
-            .split_once("## Settings")
-            .unwrap();
-        let listed = table
-            .lines()
-            .filter_map(|row| Some(row.strip_prefix("| `")?.split_once('`')?.0.to_owned()));
-        assert_eq!(listed.collect::<BTreeSet<_>>(), keys);
+        assert_eq!(keys_in_manual("Gateway"), keys);
+    }
+
+    pub(super) fn keys_in_manual(heading: &str) -> BTreeSet<String> {
+        let manual = include_str!("../../../../docs/reference/configuration.md");
+        let (_, rest) = manual.split_once(&format!("## {heading}\n")).unwrap();
+        let (section, _) = rest.split_once("\n##").unwrap();
+        (section.lines())
+            .filter_map(|row| Some(row.strip_prefix("| `")?.split_once("` |")?.0))
+            .flat_map(|cell| cell.split("`, `").map(str::to_owned))
+            .collect()
+    }
+
+    /// The loader's error for an unknown key lists the known ones.
+    #[test]
+    fn the_manual_lists_exactly_the_keys_of_what_is_mounted() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("probe.properties");
+        for (section, heading) in [
+            ("oidc", "OpenID Connect"),
+            ("oidc.clients.id", "Clients"),
+            ("admin", "Admin API"),
+        ] {
+            let file = format!("sekisho.base-url=https://a.test\nsekisho.{section}.@.@=x");
+            std::fs::write(&path, file).unwrap();
+            let config = sekisho::Config::load_with_environment(&path, []).unwrap();
+            let message = crate::check(&config).unwrap_err().to_string();
+            let (_, known) = message.split_once("(known here: ").expect(&message);
+            let known = known.trim_end_matches(')').split(", ");
+            let known = known.filter(|key| *key != "clients").map(str::to_owned);
+            assert_eq!(keys_in_manual(heading), known.collect());
+        }
     }
 }

@@ -102,9 +102,7 @@ mod tests {
 
     #[test]
     fn the_manual_names_each_key_of_an_entry() {
-        let manual = include_str!("../../../../docs/guides/gateway.md");
-        let (_, rest) = manual.split_once("## Many applications").unwrap();
-        let (section, _) = rest.split_once("\n## ").unwrap();
+        let listed = crate::settings::tests::keys_in_manual("Upstreams");
         for &key in fields_of::<UpstreamSettings>() {
             let inner = match key {
                 "identity" => fields_of::<OwnIdentity>(),
@@ -115,7 +113,7 @@ mod tests {
             for inner in inner {
                 let name = format!("{key}.{inner}");
                 let name = name.trim_end_matches('.');
-                assert!(section.contains(&format!("`{name}`")), "{name}");
+                assert!(listed.contains(name), "{name}");
             }
         }
     }

@@ -128,15 +128,16 @@ fn the_manuals_first_example_is_short_and_loads() {
     let manual = include_str!("../../../../docs/guides/oidc.md");
     let example = manual
         .split("```")
-        .nth(1)
-        .unwrap()
-        .strip_prefix("yaml")
+        .find_map(|block| block.strip_prefix("yaml"))
         .unwrap();
     assert!(example.lines().count() < 20);
     let folder = folder();
     let path = folder.path().join("sekisho.yml");
     let read = |text: &str| {
-        fs::write(&path, text).unwrap();
+        let written_by_init = "
+  base-url: https://login.example.com
+  registration.idp.assertingparty.metadata-uri: https://idp.example.com/metadata";
+        fs::write(&path, format!("{text}{written_by_init}")).unwrap();
         let variables = [("WIKI_SECRET".to_owned(), SECRET.to_owned())];
         OidcSettings::read(&Config::load_with_environment(&path, variables).unwrap()).unwrap()
     };

@@ -12,8 +12,10 @@ fn the_reference_is_complete() {
     );
     let page = std::fs::read_to_string(path).unwrap();
     let (_, reference) = page.split_once("\n## Service\n").unwrap();
+    let (reference, _) = reference.split_once("\n## Gateway\n").unwrap();
     let documented: BTreeSet<_> = (reference.lines())
-        .filter_map(|row| Some(row.strip_prefix("| `")?.split_once("` |")?.0.to_owned()))
+        .filter_map(|row| Some(row.strip_prefix("| `")?.split_once("` |")?.0))
+        .flat_map(|cell| cell.split("`, `").map(str::to_owned))
         .collect();
 
     let site = Site::new();
@@ -23,7 +25,10 @@ fn the_reference_is_complete() {
         accepted.extend(keys.iter().map(|key| key.replace("[0]", "[n]")));
     }
     accepted.retain(|key| !key.starts_with("access[n]") && !key.starts_with("upstreams[n]"));
-    accepted.extend(["access", "upstreams"].map(str::to_owned));
+    // Each of these has a section of its own.
+    for section in ["federation", "gateway", "oidc", "admin"] {
+        assert!(accepted.remove(section), "{section}");
+    }
     assert!(accepted.len() > 70);
     let differences: Vec<_> = accepted.symmetric_difference(&documented).collect();
     assert!(differences.is_empty(), "{differences:?}");
