@@ -79,8 +79,6 @@ pub use web::{
 mod manual {
     #[doc = include_str!("../../../docs/getting-started/library.md")]
     struct Library;
-    #[doc = include_str!("../../../README.md")]
-    struct Readme;
     #[doc = include_str!("../../../docs/guides/extending.md")]
     struct Extending;
     #[doc = include_str!("../../../docs/guides/testing.md")]

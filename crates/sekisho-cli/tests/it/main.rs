@@ -6,6 +6,7 @@ mod commands;
 mod demo;
 mod federation;
 mod gateway;
+mod manual;
 mod oidc;
 mod openid_clients;
 mod published;
