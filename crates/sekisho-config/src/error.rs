@@ -33,7 +33,9 @@ pub(crate) type Branch = Vec<Option<Arc<str>>>;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Problem {
-    #[error("cannot read the file: {0}; check the path, or create one with `sekisho init`")]
+    #[error(
+        "cannot read the file: {0}; check the path (the commands take `--config`), or create one with `sekisho init`"
+    )]
     Unreadable(std::io::Error),
     #[error("the text is neither UTF-8 nor UTF-16; save the file as UTF-8")]
     Encoding,
@@ -49,6 +51,10 @@ pub(crate) enum Problem {
     ProfileExpression(String),
     #[error("ignored, since it is not under `sekisho`; indent it if it is meant for Sekisho")]
     Stray,
+    #[error(
+        "ignored, since it is not under `sekisho`; if it is meant for Sekisho, indent it under `{0}`"
+    )]
+    StrayFrom(&'static str),
     #[error("ignored, since only {0} is read; check the spelling and the indentation")]
     WrongPrefix(&'static str),
     #[error(
@@ -100,7 +106,7 @@ pub(crate) enum Problem {
     },
     #[error("`{0}` is missing; add it")]
     Missing(&'static str),
-    #[error("already set on line {0}; remove one of the two")]
+    #[error("already set on line {0}; merge the two, or remove one")]
     Duplicate(usize),
     #[error("has no value; give it one, or remove the key")]
     Blank,

@@ -20,7 +20,27 @@ impl Source {
             .collect();
         nested.dedup_by(|a, b| a.key == b.key);
         let nested = nested.iter().map(|at| Problem::WrongPrefix(AT_TOP).at(at));
-        at_top.chain(nested).collect()
+        at_top
+            .chain(self.deeper_keys_at_top(names))
+            .chain(nested)
+            .collect()
+    }
+
+    /// An application may well have a `log` or `proxy` of its own, but hardly our longer names.
+    fn deeper_keys_at_top(&self, reported: &[&str]) -> Vec<ConfigError> {
+        let mut found = Vec::new();
+        for (section, keys) in &self.guide.sections {
+            let is_telling =
+                |key: &str| key.contains('-') || self.guide.restrictions.contains(&key);
+            for key in keys
+                .iter()
+                .filter(|key| is_telling(key) && !reported.contains(key))
+            {
+                let at = self.foreign().find_map(|start| start.enter(key));
+                found.extend(at.map(|at| Problem::StrayFrom(section).at(&at.place())));
+            }
+        }
+        found
     }
 
     pub(super) fn warn_of_wrong_prefixes(&self) {

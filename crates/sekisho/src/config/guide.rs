@@ -41,7 +41,12 @@ pub(super) fn key_guide() -> KeyGuide {
     KeyGuide {
         sections: vec![
             ("sekisho.gateway", GATEWAY),
+            (
+                "sekisho.oidc",
+                &["token-lifetime", "signing-algorithm", "signing-keys"],
+            ),
             ("registration.ID", fields_of::<OurSide>()),
+            ("registration.ID", &["display-name", "domains"]),
             (
                 "registration.ID.assertingparty",
                 fields_of::<AssertingParty>(),

@@ -317,7 +317,21 @@ fn a_prefix_that_is_mistyped_or_misplaced_is_warned_of() {
         let words = format!("application.yml:4: {prefix}: ignored");
         assert!(all.len() == 1 && all[0].contains(&words), "{all:?}");
     }
-    let others = "logging.level.sekisho: debug
+    for (line, home) in [
+        ("allow-unsolicited: false", "registration.ID"),
+        ("principal-attribute: mail", "registration.ID"),
+        ("domains: [a.test]", "registration.ID"),
+        ("metadata-uri: other.xml", "registration.ID.assertingparty"),
+        ("trusted-proxies: [127.0.0.1]", "sekisho.gateway"),
+        ("token-lifetime: 5m", "sekisho.oidc"),
+    ] {
+        let all = warnings(line);
+        let words = format!("indent it under `{home}`");
+        assert!(all.len() == 1 && all[0].ends_with(&words), "{all:?}");
+    }
+    let others = "jwt.secret: a
+profile: b
+logging.level.sekisho: debug
 app.sekisho.url: https://a.test
 x-sekisho.session: { idle-timeout: 1h }
 webauthn.relying-party.id: a.test
