@@ -192,6 +192,12 @@ impl ConfigFile {
             false => "relative paths start from the configuration's folder",
         };
         access(&path).map_err(|source| {
+            let remedy = match source.kind() {
+                io::ErrorKind::PermissionDenied => {
+                    "let the user that runs Sekisho read it and open its folders"
+                }
+                _ => remedy,
+            };
             location.refused(Problem::File {
                 path,
                 source,

@@ -29,7 +29,7 @@ pub(crate) fn check_stable_name(user: &Principal) -> Result<(), Refusal> {
         return Ok(());
     }
     let cause = "The IdP sent a transient NameID, which changes with each login and cannot give a sub. \
-        Have the IdP send a persistent one, or set principal-attribute on the registration to a lasting id such as subject-id or uid.";
+        Have the IdP send a persistent one, or set principal-attribute on the registration to an attribute with a lasting id; the login's warning in the log lists those that came.";
     tracing::error!(registration = user.registration_id(), "{cause}");
     Err(Refusal::new("access_denied", cause))
 }

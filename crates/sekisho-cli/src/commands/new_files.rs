@@ -60,12 +60,14 @@ impl<'a> NewFile<'a> {
 
 /// Only saves the user a wait: [`write_all`] is what guarantees it.
 pub(super) fn check_absent(paths: &[&Path]) -> Result<(), Failure> {
-    match paths.iter().find(|path| path.symlink_metadata().is_ok()) {
-        Some(path) => Err(Failure::usage(format!(
-            "{} exists and is never overwritten; move it away, or choose another place",
-            path.display()
+    let present = paths.iter().filter(|path| path.symlink_metadata().is_ok());
+    let present: Vec<_> = present.map(|path| path.display().to_string()).collect();
+    match present.is_empty() {
+        true => Ok(()),
+        false => Err(Failure::usage(format!(
+            "what exists is never overwritten; move {} away, or choose another place",
+            present.join(" and ")
         ))),
-        None => Ok(()),
     }
 }
 

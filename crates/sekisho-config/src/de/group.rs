@@ -276,7 +276,8 @@ impl<'a> Group<'a> {
 
 const KEYS_FOR_VALUE: &str = "check the indentation, put quotes around a value that starts with \
     `{`, and write a name that has dots as \"[a.b]\"";
-const VALUE_FOR_KEYS: &str = "put them on indented lines below, with a space after each colon";
+const VALUE_FOR_KEYS: &str = "put them on indented lines below, with a space after each colon, or indent this \
+    line further if it belongs to the entry above";
 
 /// Members in the order of their first mention.
 struct Grouping<'a> {

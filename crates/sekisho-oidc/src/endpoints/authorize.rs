@@ -211,7 +211,8 @@ impl<'a> Authorization<'a> {
         let (provider, client, user) = (self.provider, self.callback.client(), session.user());
         let (name, registration) = (user.name(), user.registration_id());
         if !client.admits(&user) {
-            tracing::warn!(target: "sekisho::audit", client = client.id, registration, name, "the client's registrations or authorities shut this user out");
+            tracing::warn!(target: "sekisho::audit", client = client.id, registration, name, authorities = ?user.authorities(),
+                "the client's registrations or authorities shut this user out; groups count as authorities only with the registration's authorities-attribute");
             return Err(Refusal::new(
                 "access_denied",
                 "The user may not use this application.",

@@ -56,7 +56,8 @@ impl Database {
             writers,
             watcher,
         };
-        check_version(database.prepare().await?)?;
+        let name_the_setting = |error| Error::unavailable(format!("{error}; check admin.database"));
+        check_version(database.prepare().await.map_err(name_the_setting)?)?;
         Ok(database)
     }
 

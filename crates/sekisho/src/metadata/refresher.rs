@@ -242,7 +242,7 @@ impl Refresher {
         let mut recording = copy.record(input, validators);
         let snapshot = self.judge(&mut recording)?;
         if let Err(error) = recording.keep() {
-            tracing::warn!(source = self.id(), path = ?copy.path(), %error, "the metadata could not be stored, so a restart during an outage will lack it; make the folder writable");
+            tracing::warn!(source = self.id(), path = ?copy.path(), %error, "the metadata could not be stored, so a restart during an outage will lack it; make the folder writable, or name another in metadata.cache-folder");
         }
         Ok(snapshot)
     }

@@ -105,7 +105,7 @@ pub enum StoreError {
         known: &'static [&'static str],
     },
     /// A file that the URL names cannot be used.
-    #[error("the store cannot use {}: {cause}", path.display())]
+    #[error("the store cannot use {}: {cause}; check the file and its permissions, or name another in `store`", path.display())]
     #[non_exhaustive]
     File {
         /// The file.
