@@ -14,7 +14,7 @@ data:
       gateway:
         metrics.listen: 0.0.0.0:9464
         shutdown-delay: 10s                # traffic still arrives after SIGTERM
-        trusted-proxies: [10.42.0.0/16]    # the ingress controller's pods
+        trusted-proxies: [10.0.0.0/28]     # the ingress controller's addresses, and no others
       registration:
         idp:
           assertingparty.metadata-uri: https://idp.example.com/metadata
@@ -77,4 +77,4 @@ metadata:
 spec:
   selector: { app: sekisho }
   ports:
-    - { name: http, port: 80, targetPort: http }
+    - { name: http, port: 8080, targetPort: http }

@@ -11,7 +11,7 @@ use crate::support::{Process, agent, free_port, in_repository};
 #[ignore = "needs SimpleSAMLphp; run scripts/test"]
 async fn the_tutorials_commands_give_the_output_that_it_shows() {
     let mut page = fs::read_to_string(in_repository("docs/getting-started/tutorial.md")).unwrap();
-    let ports @ [site, idp, application] = [(); 3].map(|()| free_port());
+    let ports @ [site, _, application] = [(); 3].map(|()| free_port());
     // In two passes, as a free port may contain a written one.
     let written = ["8080", "8081", "3000"];
     for port in written {
@@ -26,11 +26,12 @@ async fn the_tutorials_commands_give_the_output_that_it_shows() {
     let path = format!("{}:{}", binaries.display(), std::env::var("PATH").unwrap());
     let mut shell = Process::spawn(
         Command::new("bash")
-            .args(["-ec", &script(&page, [idp, application])])
+            .args(["-ec", &script(&page)])
             .current_dir(&clone)
             .env("PATH", path),
     );
     shell.wait_for_output("Listening on").await;
+    shell.wait_for_port(application).await;
 
     let [generated, edited] = ["generated.yml", "sekisho.yml"]
         .map(|name| fs::read_to_string(clone.path().join("tutorial").join(name)).unwrap());
@@ -64,7 +65,7 @@ async fn the_tutorials_commands_give_the_output_that_it_shows() {
 }
 
 /// The commands after the installation, with what the reader does between them.
-fn script(page: &str, ports: [u16; 2]) -> String {
+fn script(page: &str) -> String {
     let mut script = "trap 'kill $(jobs -p)' EXIT".to_owned();
     for (language, text) in blocks(page).skip(1) {
         match language {
@@ -75,9 +76,6 @@ fn script(page: &str, ports: [u16; 2]) -> String {
                 )
             }
             _ => {}
-        }
-        for port in ports.iter().filter(|_| text.ends_with('&')) {
-            script += &format!("\nuntil curl -so /dev/null 127.0.0.1:{port}; do sleep 0.1; done");
         }
     }
     // A shell that waits in the foreground would put off its trap.
