@@ -62,12 +62,12 @@ impl<'a> NewFile<'a> {
 pub(super) fn check_absent(paths: &[&Path]) -> Result<(), Failure> {
     let present = paths.iter().filter(|path| path.symlink_metadata().is_ok());
     let present: Vec<_> = present.map(|path| path.display().to_string()).collect();
-    match present.is_empty() {
-        true => Ok(()),
-        false => Err(Failure::usage(format!(
-            "what exists is never overwritten; move {} away, or choose another place",
+    match present.first() {
+        Some(first) => Err(Failure::usage(format!(
+            "{first} exists and is never overwritten; move {} away, or choose another place",
             present.join(" and ")
         ))),
+        None => Ok(()),
     }
 }
 

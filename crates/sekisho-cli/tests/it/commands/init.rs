@@ -108,7 +108,7 @@ fn writes_nothing_unless_it_can_write_everything() {
             &format!("init --base-url https://app.test {options}"),
         )
     };
-    init("--idp-metadata idp.xml").expect(2, &["sp.key exists"]);
+    init("--idp-metadata idp.xml").expect(2, &["sp.key exists", "sp.crt away"]);
     init("--idp-metadata idp.xml --dir site --upstream http://127.0.0.1:1/app")
         .expect(2, &["give just http://127.0.0.1:1;"]);
     init("--idp-metadata localhost:8080/metadata --dir site")

@@ -321,6 +321,7 @@ fn a_prefix_that_is_mistyped_or_misplaced_is_warned_of() {
         ("allow-unsolicited: false", "registration.ID"),
         ("principal-attribute: mail", "registration.ID"),
         ("domains: [a.test]", "registration.ID"),
+        ("profile: saml2int", "registration.ID"),
         ("metadata-uri: other.xml", "registration.ID.assertingparty"),
         ("trusted-proxies: [127.0.0.1]", "sekisho.gateway"),
         ("token-lifetime: 5m", "sekisho.oidc"),
@@ -330,7 +331,7 @@ fn a_prefix_that_is_mistyped_or_misplaced_is_warned_of() {
         assert!(all.len() == 1 && all[0].ends_with(&words), "{all:?}");
     }
     let others = "jwt.secret: a
-profile: b
+proxy: b
 logging.level.sekisho: debug
 app.sekisho.url: https://a.test
 x-sekisho.session: { idle-timeout: 1h }
