@@ -1,4 +1,4 @@
-//! Prints the validation tables of `docs/project/performance.md`. `../run` builds and starts it.
+//! Prints the validation times and their ratios. `../run` builds and starts it.
 //!
 //! The environment names what else to measure: `PEERS` (the Rust workers' binary), `PYTHON` (an
 //! interpreter with python3-saml) and `SEKISHO` (the product's binary). Without them it is quick.
